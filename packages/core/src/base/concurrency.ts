@@ -10,16 +10,29 @@ export class Semaphore {
     this.#capacity = capacity;
   }
 
+  /** As `acquire`, but only if there is room now. */
+  tryAcquire(weight = 1): (() => void) | undefined {
+    const held = Math.min(weight, this.#capacity);
+    if (this.#waiting.size > 0 || this.#used + held > this.#capacity) return undefined;
+    this.#used += held;
+    return this.#releaser(held);
+  }
+
   /** Resolves to a function that gives the place back. Calling it again does nothing. */
   async acquire(signal?: AbortSignal, weight = 1): Promise<() => void> {
     signal?.throwIfAborted();
-    let held = Math.min(weight, this.#capacity);
-    if (this.#waiting.size === 0 && this.#used + held <= this.#capacity) this.#used += held;
-    else await this.#wait(held, signal);
+    const release = this.tryAcquire(weight);
+    if (release) return release;
+    const held = Math.min(weight, this.#capacity);
+    await this.#wait(held, signal);
+    return this.#releaser(held);
+  }
+
+  #releaser(held: number): () => void {
     return () => {
       this.#used -= held;
       held = 0;
-      this.#admit();
+      if (this.#waiting.size > 0) this.#admit();
     };
   }
 

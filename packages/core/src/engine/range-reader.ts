@@ -89,6 +89,19 @@ export class RangeReader {
     if (this.#closed) await this.close();
   }
 
+  /** After `open`: the whole range, if it came with the reply. That ends the reader, with nothing to wait for. */
+  takeWhole(): Buffer | undefined {
+    const body = this.#body;
+    if (!body?.verified || body.reply.close || body.offset !== this.position) return undefined;
+    const data = body.reply.body;
+    if (!ArrayBuffer.isView(data) || data.length !== this.#limit - this.position) return undefined;
+    const chunk = this.#accept(body, toBuffer(data)) ?? Buffer.alloc(0);
+    this.#body = undefined;
+    this.#closed = true;
+    body.attempt.end();
+    return chunk;
+  }
+
   /** The next chunk, which is the caller's, or `undefined` at the end. */
   async next(): Promise<Buffer | undefined> {
     for (;;) {

@@ -77,10 +77,17 @@ export class Requester {
     }
   }
 
-  /** Waits for a place and starts an attempt, which the caller must `end` or pass to `recover`. */
-  async begin(operation: string, path: string, call: Call, retries: number): Promise<Attempt> {
+  /** Starts an attempt, at once if there is a place. The caller must `end` it or pass it to `recover`. */
+  begin(operation: string, path: string, call: Call, retries: number): Attempt | Promise<Attempt> {
     call.signal?.throwIfAborted();
-    const release = this.slots ? await this.slots.acquire(call.signal) : noop;
+    const release = this.slots ? this.slots.tryAcquire() : noop;
+    if (release) return this.#start(operation, path, call, retries, release);
+    return this.slots!.acquire(call.signal).then((later) =>
+      this.#start(operation, path, call, retries, later),
+    );
+  }
+
+  #start(operation: string, path: string, call: Call, retries: number, release: () => void): Attempt {
     if (!isObserved()) return new Attempt(retries, call, this.#timeoutMs, release);
     const started = performance.now();
     return new Attempt(retries, call, this.#timeoutMs, release, ({ bytes }, failure) => {

@@ -14,6 +14,10 @@ async function fill(target: Buffer, reader: RangeReader): Promise<void> {
   for await (const chunk of reader) at += chunk.copy(target, at);
 }
 
+/** A chunk that is a small view would keep its whole slab alive. */
+const unshared = (chunk: Buffer): Buffer =>
+  chunk.buffer.byteLength === chunk.length ? chunk : Buffer.from(chunk);
+
 /** A read whose first request has been answered. `first` must be read to its end or closed. */
 export interface Begun {
   first: RangeReader;
@@ -69,6 +73,11 @@ export class Source implements Pin {
   /** The range in one buffer, which is the caller's. */
   async read(range: ByteRange, signal: AbortSignal | undefined): Promise<Buffer> {
     const { first, span } = await this.begin(range, signal, true);
+    const whole = first.end >= span.end ? first.takeWhole() : undefined;
+    return whole ? unshared(whole) : await this.#gather(first, span, signal);
+  }
+
+  async #gather(first: RangeReader, span: Span, signal: AbortSignal | undefined): Promise<Buffer> {
     try {
       if (this.info?.size === null) return await collect(first, this.path);
       const length = span.end - span.start;
@@ -77,8 +86,7 @@ export class Source implements Pin {
       const head = split ? undefined : await first.next();
       if (head?.length === length) {
         await first.next();
-        // A chunk that is a small view would keep its whole slab alive.
-        return head.buffer.byteLength === length ? head : Buffer.from(head);
+        return unshared(head);
       }
 
       const result = Buffer.allocUnsafe(length);
