@@ -3,6 +3,8 @@ import './backends/built-in.js';
 
 export * from './backends/archive.js';
 export * from './drivers/connection-pool.js';
+export type { TransportReply } from './drivers/http-exchange.js';
+export * from './drivers/http-transport.js';
 export * from './drivers/name-index.js';
 export { ObjectPaths, splitBucket } from './drivers/object-paths.js';
 export {

@@ -1,6 +1,5 @@
 import { errorForStatus, FsError, type RequestContext } from '@fsspec-ts/core';
-import type { ObjectAddress } from '@fsspec-ts/core/toolkit';
-import type { Dispatcher } from 'undici';
+import { HttpTransport, type ObjectAddress } from '@fsspec-ts/core/toolkit';
 import type { Account } from './account.js';
 
 export type Query = Record<string, string | number | undefined>;
@@ -20,7 +19,7 @@ export interface ApiRequest {
 export interface ApiReply {
   status: number;
   header(name: string): string | undefined;
-  body: AsyncIterable<Buffer>;
+  body: Buffer | AsyncIterable<Buffer>;
   /** Reads the whole body, which frees the connection. */
   text(): Promise<string>;
 }
@@ -51,7 +50,7 @@ export const objectPath = ({ bucket, key }: ObjectAddress): string =>
  */
 export class Api {
   readonly #account: Account;
-  #dispatcher: Promise<Dispatcher> | undefined;
+  #transport: HttpTransport | undefined;
 
   constructor(account: Account) {
     this.#account = account;
@@ -63,29 +62,31 @@ export class Api {
     const query = Object.entries({ ...request.query, userProject: await account.payer() })
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encode(String(value))}`))
       .join('&');
-    const headers = { ...(await account.headers()), 'user-agent': 'fsspec-ts', ...request.headers };
-    const dispatcher = await (this.#dispatcher ??= createDispatcher());
     const { json, body } = request;
+    const headers = {
+      'user-agent': 'fsspec-ts',
+      ...(await account.headers()),
+      ...request.headers,
+      ...(json && { 'content-type': 'application/json' }),
+      ...(body && { 'content-length': String(body.size) }),
+    };
+    const transport = this.#transport ?? (await this.#connect());
     context.progress();
-    const response = await dispatcher.request({
-      origin: endpoint.origin,
-      path: endpoint.pathname.replace(/\/$/, '') + request.path + (query && `?${query}`),
-      method: request.method,
-      headers: {
-        ...headers,
-        ...(json && { 'content-type': 'application/json' }),
-        ...(body && { 'content-length': String(body.size) }),
+    const response = await transport.send(
+      {
+        origin: endpoint.origin,
+        path: endpoint.pathname.replace(/\/$/, '') + request.path + (query && `?${query}`),
+        method: request.method,
+        headers,
+        body: json ? JSON.stringify(json) : body?.size ? body.chunks : undefined,
       },
-      // undici takes any async iterable, although its types do not say so.
-      body: json ? JSON.stringify(json) : body?.size ? (body.chunks as unknown as Buffer) : undefined,
-      signal: context.signal,
-    });
-    response.body.on('error', () => {});
-    const status = response.statusCode;
+      context,
+    );
+    const { status } = response;
     const reply: ApiReply = {
       status,
-      header: (name) => response.headers[name]?.toString(),
-      body: response.body,
+      header: (name) => response.headers[name],
+      body: response.arrived() ?? response.body,
       text: () => readText(response.body, context),
     };
     if ((status >= 200 && status < 300) || request.accept?.includes(status)) return reply;
@@ -106,17 +107,14 @@ export class Api {
   }
 
   async close(): Promise<void> {
-    const dispatcher = this.#dispatcher;
-    this.#dispatcher = undefined;
-    await (await dispatcher)?.close();
+    await this.#transport?.close();
   }
-}
 
-async function createDispatcher(): Promise<Dispatcher> {
-  // Under its bare name, Bun would give its own partial copy.
-  const { EnvHttpProxyAgent } = await import('undici/index.js');
-  // The engine has the timers. Most proxies allow tunnels only to port 443.
-  return new EnvHttpProxyAgent({ proxyTunnel: false, headersTimeout: 0, bodyTimeout: 0 });
+  async #connect(): Promise<HttpTransport> {
+    // Under its bare name, Bun would give its own partial copy.
+    const undici = await import('undici/index.js');
+    return (this.#transport ??= new HttpTransport({ undici }));
+  }
 }
 
 async function readText(body: AsyncIterable<Buffer>, context: RequestContext): Promise<string> {

@@ -1,13 +1,13 @@
-import { Readable } from 'node:stream';
 import {
   FsError,
+  type Content,
   type FileInfo,
   type OptionSchema,
   type ReadReply,
   type ReadRequest,
   type RequestContext,
 } from '@fsspec-ts/core';
-import { Connections, translate } from './connections.js';
+import { HttpTransport, type TransportRequest } from '@fsspec-ts/core/toolkit';
 import { Download } from './download.js';
 import { basicLogin, dropPersonal, mergeHeaders, type HeaderMap } from './headers.js';
 import { allowingContinue } from './interim.js';
@@ -17,8 +17,9 @@ import { HttpResponse } from './response.js';
 const DEFAULT_HEADERS = { 'user-agent': 'fsspec-ts', accept: '*/*', 'accept-encoding': 'identity' };
 const SMALL_BODY = 256 * 1024;
 
-const isLarge = (body: HttpRequest['body']): boolean =>
-  typeof body === 'object' && !ArrayBuffer.isView(body) && body.size > SMALL_BODY;
+const isContent = (body: HttpRequest['body']): body is Content =>
+  typeof body === 'object' && !ArrayBuffer.isView(body);
+const isLarge = (body: HttpRequest['body']): boolean => isContent(body) && body.size > SMALL_BODY;
 
 /** Whether `status` asks for the same request at another URL. After a write, a 303 only names a page to look at. */
 function isRedirect(status: number, method: string): boolean {
@@ -56,23 +57,22 @@ export class HttpClient {
     maxRedirects: 'count',
   };
 
-  readonly #headers: Record<string, string>;
-  readonly #dispatcher: HttpClientOptions['dispatcher'];
+  readonly #headers: HeaderMap;
   readonly #maxRedirects: number;
-  readonly #connections = new Connections();
+  #transport: HttpTransport | undefined;
 
   constructor({ headers, dispatcher, maxRedirects = 20 }: HttpClientOptions = {}) {
     if (dispatcher && typeof dispatcher.request !== 'function') {
       throw new FsError('EINVAL', "option 'dispatcher' must be an undici Dispatcher");
     }
-    this.#headers = Object.fromEntries(mergeHeaders(DEFAULT_HEADERS, headers));
-    this.#dispatcher = dispatcher;
+    this.#headers = mergeHeaders(headers, mergeHeaders(DEFAULT_HEADERS));
+    this.#transport = dispatcher && new HttpTransport({ dispatcher });
     this.#maxRedirects = maxRedirects;
   }
 
   /** The reply, whatever its status. */
-  send(request: HttpRequest, context: RequestContext): Promise<HttpResponse> {
-    return this.#follow(request, undefined, context);
+  async send(request: HttpRequest, context: RequestContext): Promise<HttpResponse> {
+    return this.#follow(new URL(request.url), request.method ?? 'GET', request, undefined, context);
   }
 
   /** As `send`, but a status other than 2xx is thrown as its coded error. */
@@ -93,26 +93,33 @@ export class HttpClient {
   }
 
   /** Ends the connections. The client connects again if it is used afterwards. */
-  close(): Promise<void> {
-    return this.#connections.close();
+  async close(): Promise<void> {
+    // Filesystems are shared, so another caller's request may be running. It resumes on a new connection.
+    await this.#transport?.close(true);
+  }
+
+  async #connect(): Promise<HttpTransport> {
+    // Under its bare name, Bun would give its own partial copy.
+    const undici = await import('undici/index.js');
+    return (this.#transport ??= new HttpTransport({ undici }));
   }
 
   #download(name: string, request: HttpRequest, context: RequestContext): Download {
-    return new Download(name, new URL(request.url), (method, range) =>
-      this.#follow({ ...request, method }, range, context),
-    );
+    const url = new URL(request.url);
+    return new Download(name, url, (method, range) => this.#follow(url, method, request, range, context));
   }
 
   async #follow(
+    url: URL,
+    method: string,
     request: HttpRequest,
     range: string | undefined,
     context: RequestContext,
   ): Promise<HttpResponse> {
-    const { method = 'GET', body } = request;
-    const headers = mergeHeaders(this.#headers, request.headers);
+    const { body } = request;
+    const headers = mergeHeaders(request.headers, this.#headers);
     if (range) headers.set('range', range);
     let { authorize } = request;
-    let url = new URL(request.url);
     for (let redirects = 0; ; redirects++) {
       const send = async (login: string | undefined): Promise<HttpResponse> => {
         if (authorize && login?.startsWith('Digest ') && isLarge(body))
@@ -161,30 +168,19 @@ export class HttpClient {
     content: HttpRequest['body'],
     context: RequestContext,
   ): Promise<HttpResponse> {
-    const dispatcher = this.#dispatcher ?? (await context.untimed(this.#connections.dispatcher()));
-    const headers = Object.fromEntries(headerMap);
-    let body: string | Uint8Array | Readable | undefined;
-    if (typeof content !== 'object' || ArrayBuffer.isView(content)) body = content;
-    else if (content.size <= SMALL_BODY) body = await content.bytes();
-    else {
+    const transport = this.#transport ?? (await context.untimed(this.#connect()));
+    const headers: Record<string, string> = {};
+    for (const [name, value] of headerMap) headers[name] = value;
+    let body: TransportRequest['body'];
+    if (!isContent(content)) body = content;
+    else if (isLarge(content)) {
       headers['content-length'] = String(content.size);
-      body = Readable.from(content.stream(), { objectMode: false });
-    }
+      body = content.stream();
+    } else body = await content.bytes();
     const path = targetOf(url);
-    const send = () =>
-      dispatcher.request({
-        ...{ origin: url.origin, path, method, headers, body, signal: context.signal },
-        // The engine keeps the time.
-        ...{ headersTimeout: 0, bodyTimeout: 0 },
-        // undici would close the connection after each HEAD.
-        ...(method === 'HEAD' && { reset: false }),
-      });
-    try {
-      const data = await (body === undefined ? send() : allowingContinue(method, path, send));
-      context.progress();
-      return new HttpResponse(url, data, context);
-    } catch (error) {
-      throw translate(error);
-    }
+    const send = () => transport.send({ origin: url.origin, path, method, headers, body }, context);
+    const reply = await (body === undefined ? send() : allowingContinue(method, path, send));
+    context.progress();
+    return new HttpResponse(url, reply, context);
   }
 }

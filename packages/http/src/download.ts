@@ -113,10 +113,11 @@ export class Download {
         throw new FsError('EISDIR', 'is a directory; add a closing slash to read its index page');
       }
       const { info, start, whole } = this.#locate(response);
-      const body =
-        response.status === 206 && info.size === null && !this.#isEncoded(response)
-          ? this.#continued(response, info, start, end)
-          : response.stream({ raw: !this.#isEncoded(response) });
+      const raw = !this.#isEncoded(response);
+      const isPart = raw && response.status === 206 && info.size === null;
+      const arrived = raw && !isPart ? response.arrived() : undefined;
+      if (arrived) return { body: arrived, info, start, whole };
+      const body = isPart ? this.#continued(response, info, start, end) : response.stream({ raw });
       return { body, info, start, whole, close: () => response.discard() };
     } catch (error) {
       response.discard();

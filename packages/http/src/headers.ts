@@ -19,10 +19,10 @@ export function checkMethod(method: string): void {
   if (!TOKEN.test(method)) throw new FsError('EINVAL', 'an HTTP method must be one word, such as PUT');
 }
 
-/** Checks headers and joins them. Later ones win, whatever their case. Errors never show a value. */
-export function mergeHeaders(...sources: HttpRequest['headers'][]): HeaderMap {
-  const merged: HeaderMap = new Map();
-  for (const [name, value] of sources.flatMap((source) => Object.entries(source ?? {}))) {
+/** Checks `given` and lays them over `base`, whatever their case. Errors never show a value. */
+export function mergeHeaders(given: HttpRequest['headers'], base?: HeaderMap): HeaderMap {
+  const merged: HeaderMap = new Map(base);
+  for (const [name, value] of Object.entries(given ?? {})) {
     if (value === undefined) continue;
     // A bad name is often a whole header line, secret included.
     if (!TOKEN.test(name))

@@ -1,8 +1,7 @@
 import type { Transform } from 'node:stream';
 import { errorForStatus, FsError, type RequestContext } from '@fsspec-ts/core';
-import type { Dispatcher } from 'undici';
+import type { TransportReply } from '@fsspec-ts/core/toolkit';
 import { decodeDocument } from './charset.js';
-import { translate } from './connections.js';
 
 const DEFAULT_MAX_BYTES = 64 * 1024 * 1024;
 const DECODERS = {
@@ -35,17 +34,14 @@ async function* decode(source: AsyncIterable<Buffer>, encoding: string): AsyncGe
 export class HttpResponse {
   readonly status: number;
   readonly #url: URL;
-  readonly #headers: Dispatcher.ResponseData['headers'];
-  readonly #body: Dispatcher.ResponseData['body'];
+  readonly #reply: TransportReply;
   readonly #context: RequestContext;
 
   /** @internal */
-  constructor(url: URL, data: Dispatcher.ResponseData, context: RequestContext) {
-    this.status = data.statusCode;
+  constructor(url: URL, reply: TransportReply, context: RequestContext) {
+    this.status = reply.status;
     this.#url = url;
-    this.#headers = data.headers;
-    // An abort can come before anyone reads, and an unheard error would end the process.
-    this.#body = data.body.on('error', ignore);
+    this.#reply = reply;
     this.#context = context;
   }
 
@@ -70,8 +66,12 @@ export class HttpResponse {
 
   /** A header by its lower-case name. Repeats that differ are joined with commas. */
   header(name: string): string | undefined {
-    const value = this.#headers[name];
-    return Array.isArray(value) ? [...new Set(value)].join(', ') : value;
+    return this.#reply.headers[name];
+  }
+
+  /** @internal The body as it was sent, if all of it is here already. */
+  arrived(): Buffer | undefined {
+    return this.#reply.arrived();
   }
 
   /** The body in chunks, with any content encoding undone unless `raw`. */
@@ -122,7 +122,7 @@ export class HttpResponse {
 
   /** Frees the reply without waiting. The connection is kept if the whole body has arrived. */
   discard(): void {
-    this.#body.destroy();
+    this.#reply.discard();
   }
 
   /** Discards the body, and gives the usual error for the status, with any `Retry-After`. */
@@ -135,13 +135,9 @@ export class HttpResponse {
   }
 
   async *#chunks(): AsyncGenerator<Buffer, void> {
-    try {
-      for await (const chunk of this.#body as AsyncIterable<Buffer>) {
-        this.#context.progress();
-        yield chunk;
-      }
-    } catch (error) {
-      throw translate(error);
+    for await (const chunk of this.#reply.body) {
+      this.#context.progress();
+      yield chunk;
     }
   }
 }

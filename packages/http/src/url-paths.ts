@@ -37,7 +37,7 @@ export class UrlPaths extends PathStyle {
     // The text is not shown: the usual cause is a password that no longer looks like one.
     if (!url)
       throw new FsError('EINVAL', 'an HTTP path must be a whole, valid URL, such as https://host/file');
-    url.hash = '';
+    if (input.includes('#')) url.hash = '';
     return url.href;
   }
 

@@ -219,7 +219,12 @@ describe('proxies', () => {
 });
 
 describe('HttpClient', () => {
-  const context = { signal: new AbortController().signal, progress() {}, untimed: (work) => work };
+  const context = {
+    signal: new AbortController().signal,
+    onAbort() {},
+    progress() {},
+    untimed: (work) => work,
+  };
   const http = () => {
     const made = new HttpClient();
     later(() => made.close());

@@ -1,13 +1,12 @@
 import { Readable } from 'node:stream';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import type { HttpTransport } from '@fsspec-ts/core/toolkit';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS } from '@smithy/core/config';
 import { buildQueryString, HttpResponse, type HttpRequest } from '@smithy/core/protocols';
 import type { S3Options } from './options.js';
-import { signerSha256 } from './sha256.js';
-import type { Transport } from './transport.js';
 
 /** Lets the SDK share our sockets and proxy settings. */
-function handlerFor(transport: Transport): S3ClientConfig['requestHandler'] {
+function handlerFor(transport: HttpTransport): S3ClientConfig['requestHandler'] {
   return {
     async handle(request: HttpRequest, { abortSignal }: { abortSignal?: AbortSignal } = {}) {
       const { protocol, hostname, port, method } = request;
@@ -87,7 +86,7 @@ export class Clients {
     this.custom = !isAws(config.endpoint);
   }
 
-  static async create(options: S3Options, transport: Transport): Promise<Clients> {
+  static async create(options: S3Options, transport: HttpTransport): Promise<Clients> {
     const { key, secret, token, anon, clientConfig: given = {} } = options;
     const profile = options.profile ?? given.profile;
     const endpoint =
@@ -117,7 +116,6 @@ export class Clients {
     const config: S3ClientConfig = {
       forcePathStyle: endpoint !== undefined,
       responseChecksumValidation: 'WHEN_REQUIRED',
-      sha256: signerSha256(),
       ...given,
       ...(!given.requestHandler && { requestHandler: handlerFor(transport), expectContinueHeader: false }),
       profile,

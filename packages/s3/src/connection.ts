@@ -1,12 +1,14 @@
 import type { ListObjectsV2Output, S3Client } from '@aws-sdk/client-s3';
 import { FsError, type Content, type RequestContext, type SignRequest } from '@fsspec-ts/core';
+import { HttpTransport } from '@fsspec-ts/core/toolkit';
+// Under its bare name, Bun would give its own partial copy.
+import { buildConnector, Client, EnvHttpProxyAgent } from 'undici/index.js';
 import { Clients } from './clients.js';
 import { isRefusal, Refusal } from './errors.js';
-import { endpointOf, knowsSettings, LeanBucket, type LeanAction } from './lean.js';
+import { endpointOf, knowsInput, knowsSettings, LeanBucket, type LeanAction } from './lean.js';
 import { isRegion, type S3Options } from './options.js';
 import { encodeComponent, encodeKey } from './paths.js';
-import { commandFor, sendWithSdk, type Action, type Input, type Output } from './sdk.js';
-import { Transport, type Reply } from './transport.js';
+import { commandFor, sendWithSdk, type Action, type Input, type Output, type Reply } from './sdk.js';
 
 /** How one bucket is reached. */
 interface Route {
@@ -33,17 +35,19 @@ export class Connection {
   /** The credentials that were in use at the last refusal, which a server may have echoed. */
   secrets: string[] = [];
   readonly #options: S3Options;
-  readonly #transport: Transport;
-  readonly #routes = new Map<string, Promise<Route>>();
+  readonly #transport: HttpTransport;
+  readonly #routes = new Map<string, Route | Promise<Route>>();
 
-  private constructor(options: S3Options, transport: Transport, clients: Clients) {
+  private constructor(options: S3Options, transport: HttpTransport, clients: Clients) {
     this.#options = options;
     this.#transport = transport;
     this.clients = clients;
   }
 
   static async open(options: S3Options): Promise<Connection> {
-    const transport = new Transport(options.timeoutMs);
+    // The SDK's requests for credentials are not the engine's, so they need a limit of their own.
+    const { timeoutMs = 30_000 } = options;
+    const transport = new HttpTransport({ undici: { buildConnector, Client, EnvHttpProxyAgent }, timeoutMs });
     return new Connection(options, transport, await Clients.create(options, transport));
   }
 
@@ -61,10 +65,11 @@ export class Connection {
     context: RequestContext,
     content?: Content,
   ): Promise<Reply> {
-    return this.#routed(input, context, async ({ client, lean }, full) => {
-      const reply = await lean?.send(action, full, context, content);
-      return reply ?? (await sendWithSdk(client, action, full, context, content)).reply;
-    });
+    return this.#routed(input, context, ({ client, lean }, full) =>
+      lean && knowsInput(full)
+        ? lean.send(action, full, context, content)
+        : sendWithSdk(client, action, full, context, content).then(({ reply }) => reply),
+    );
   }
 
   list(
@@ -113,13 +118,16 @@ export class Connection {
   }
 
   /** @param region - Where the bucket has turned out to be. */
-  #route(bucket: string, region?: string): Promise<Route> {
-    let route = region ? undefined : this.#routes.get(bucket);
-    if (!route) {
-      this.#routes.set(bucket, (route = this.#plan(bucket, region ?? this.clients.region)));
-      route.catch(() => this.#routes.delete(bucket));
-    }
-    return route;
+  #route(bucket: string, region?: string): Route | Promise<Route> {
+    const known = region ? undefined : this.#routes.get(bucket);
+    if (known) return known;
+    const planning = this.#plan(bucket, region ?? this.clients.region);
+    this.#routes.set(bucket, planning);
+    planning.then(
+      (route) => this.#routes.get(bucket) === planning && this.#routes.set(bucket, route),
+      () => this.#routes.delete(bucket),
+    );
+    return planning;
   }
 
   async #plan(bucket: string, region: string): Promise<Route> {
@@ -127,7 +135,9 @@ export class Connection {
     if (!/^(\w[\w.:-]*)?$/.test(bucket)) throw new FsError('EINVAL', 'the name of the bucket is not valid');
     const client = this.clients.in(region);
     const known = bucket !== '' && knowsSettings(this.#options.clientConfig);
-    const lean = known ? await LeanBucket.open(client, bucket, this.#transport) : undefined;
+    const lean = known
+      ? await LeanBucket.open(client, bucket, this.#transport, this.#options.anon)
+      : undefined;
     return { region, client, lean, confirmed: false };
   }
 
@@ -139,7 +149,8 @@ export class Connection {
   ): Promise<T> {
     const bucket = (input as { Bucket?: string }).Bucket ?? '';
     for (let corrections = 0; ; corrections++) {
-      const route = await this.#route(bucket);
+      let route = this.#route(bucket);
+      if (route instanceof Promise) route = await route;
       const offset = route.client.config.systemClockOffset;
       try {
         const result = await request(route, this.#paid(input));
@@ -163,7 +174,7 @@ export class Connection {
   async #correct(
     refusal: Refusal,
     bucket: string,
-    { client, region }: Route,
+    { client, region, lean }: Route,
     offset: number,
   ): Promise<boolean> {
     const { config } = client;
@@ -179,6 +190,7 @@ export class Connection {
     }
     if (refusal.code !== 'ExpiredToken') return false;
     await config.credentials({ forceRefresh: true });
+    lean?.signer?.reset();
     return true;
   }
 }

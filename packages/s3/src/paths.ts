@@ -37,4 +37,5 @@ export function encodeComponent(text: string): string {
   );
 }
 
-export const encodeKey = (key: string): string => encodeComponent(key).replaceAll('%2F', '/');
+export const encodeKey = (key: string): string =>
+  /^[\w./~-]*$/.test(key) ? key : encodeComponent(key).replaceAll('%2F', '/');

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import * as sdk from '@aws-sdk/client-s3';
 import { FsError, type Content, type RequestContext } from '@fsspec-ts/core';
+import type { TransportReply } from '@fsspec-ts/core/toolkit';
 import { HttpRequest, type HttpResponse } from '@smithy/core/protocols';
 import { badReply, Refusal } from './errors.js';
-import type { Reply } from './transport.js';
 
 const COMMANDS = {
   AbortMultipartUpload: sdk.AbortMultipartUploadCommand,
@@ -27,6 +27,9 @@ const COMMANDS = {
   UploadPart: sdk.UploadPartCommand,
   UploadPartCopy: sdk.UploadPartCopyCommand,
 };
+
+/** A reply whose body has not been read, whichever way the request went. */
+export type Reply = Pick<TransportReply, 'status' | 'headers' | 'body'> & Partial<TransportReply>;
 
 export type Action = keyof typeof COMMANDS;
 type CommandOf<A extends Action> = InstanceType<(typeof COMMANDS)[A]>;

@@ -129,20 +129,18 @@ export class S3Service implements ObjectService<S3FileInfo> {
   async get(address: ObjectAddress, request: ReadRequest, context: RequestContext): Promise<ReadReply> {
     const connection = this.#connection ?? (await this.connect(context));
     const name = nameOf(address);
-    const object = { ...this.#toRead(address, context), ...this.#keyFor(context) };
+    // V8 gives each spread object that then grows a shape of its own, which slows all code that meets it.
+    const object = Object.assign(this.#toRead(address, context), this.#keyFor(context));
     object.VersionId ??= this.#pins?.idOf(name, request.version);
+    const input = Object.assign({ Range: rangeHeader(request) }, object);
     try {
       // No If-Match, which some stores refuse: the engine compares the reply's ETag.
-      const {
-        status,
-        headers,
-        body,
-        whole: arrived,
-      } = await connection.exchange('GetObject', { ...object, Range: rangeHeader(request) }, context);
+      const reply = await connection.exchange('GetObject', input, context);
+      const { status, headers } = reply;
       const { start, whole, size } = locateBody(status, headers['content-range'], headers['content-length']);
       const info = infoFromHeaders(name, size, headers);
       this.#pins?.remember(info);
-      return { body: arrived?.() ?? body, info, start, whole };
+      return { body: reply.arrived?.() ?? reply.body, info, start, whole };
     } catch (error) {
       if (isRefusal(error, 'AccessDenied')) await this.#lookUpInListing(address, object, error, context);
       if (!isRefusal(error, 416)) throw error;

@@ -1,5 +1,6 @@
 import { FsError, isErrorCode, type FsErrorCode } from '../base/errors.js';
 import { scrub } from '../base/secrets.js';
+import { errorForStatus } from '../driver/http-replies.js';
 
 const SYNONYMS: Record<string, FsErrorCode> = {
   EPERM: 'EACCES',
@@ -35,10 +36,23 @@ function fieldsOf(error: unknown): ErrorLike {
   return typeof error === 'object' && error !== null ? error : { message: String(error) };
 }
 
+/** undici tells a proxy's refusal only by its message. */
+function proxyRefusal(message: unknown): FsError | undefined {
+  const status = /^Proxy (?:response|Authentication Required) \((\d{3})\)/.exec(String(message))?.[1];
+  if (!status) return undefined;
+  const { code, detail, transient } = errorForStatus(Number(status), {
+    detail: 'the proxy refused the request',
+  });
+  // A proxy's 404 says nothing about the file.
+  return new FsError(code === 'ENOENT' ? 'EIO' : code, detail, { transient });
+}
+
 /** Gives a code to an error of Node's, of a socket, or of an unknown kind. */
 export function classifySystemError(error: unknown): FsError {
   if (error instanceof FsError) return error;
   const outer = fieldsOf(error);
+  const refusal = proxyRefusal(outer.message);
+  if (refusal) return refusal;
   // `fetch` and its like wrap the socket's error in one with no code.
   const { code, message, syscall } = outer.code === undefined && outer.cause ? fieldsOf(outer.cause) : outer;
   const name = typeof code === 'string' ? code : '';
@@ -48,7 +62,8 @@ export function classifySystemError(error: unknown): FsError {
   const detail = plain ? undefined : (typeof message === 'string' && message) || name || undefined;
   return new FsError(mapped, detail, {
     cause: error,
-    transient: mapped === 'ETIMEDOUT' || LINK_FAULTS.has(name),
+    // A link that is cut inside a chunk, or a stray body on a reused connection, looks like broken HTTP.
+    transient: mapped === 'ETIMEDOUT' || LINK_FAULTS.has(name) || outer.name === 'HTTPParserError',
   });
 }
 
