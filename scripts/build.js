@@ -1,14 +1,5 @@
 // Builds every package into its dist/. `--no-types` refreshes only the JavaScript, in about a second.
-import {
-  chmodSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { chmodSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { carriedFolders, entryPointsOf, manifestOf, packageFolders, root, run } from './workspace.js';
@@ -36,6 +27,28 @@ function oneChunk(main) {
   };
 }
 
+/**
+ * Has the root's modules import the carried core's code by its path. By name, Node would read two more manifests
+ * and load core's entry, which only passes names on.
+ */
+const straightToCore = {
+  name: 'straight-to-core',
+  setup(builder) {
+    const built = join(root, 'packages/core/dist');
+    builder.onResolve({ filter: /^@fsspec-ts\/core$/ }, () => ({ path: join(built, 'index.js') }));
+    builder.onResolve({ filter: /^\.\// }, ({ path, resolveDir }) =>
+      resolveDir === built
+        ? { path: `../node_modules/@fsspec-ts/core/dist/${basename(path)}`, external: true }
+        : undefined,
+    );
+  },
+};
+
+function pluginsFor(folder) {
+  if (folder === root) return [straightToCore];
+  return basename(folder) === 'core' ? [oneChunk(join(folder, 'src/index.ts'))] : [];
+}
+
 async function buildPackage(folder) {
   const output = join(folder, folder === root ? 'dist/lib' : 'dist');
   if (withTypes) {
@@ -48,14 +61,15 @@ async function buildPackage(folder) {
     entryPoints: entryPointsOf(folder),
     outdir: output,
     bundle: true,
-    splitting: true,
+    // The root's entries share only a few lines, which are not worth a file.
+    splitting: folder !== root,
     packages: 'external',
     format: 'esm',
     platform: 'node',
     target: 'node20.19',
     // Without the repository's `paths`, sibling packages stay imports.
     tsconfigRaw: { compilerOptions: { verbatimModuleSyntax: true, useDefineForClassFields: true } },
-    plugins: basename(folder) === 'core' ? [oneChunk(join(folder, 'src/index.ts'))] : [],
+    plugins: pluginsFor(folder),
     logLevel: 'warning',
   });
   for (const bin of Object.values(manifestOf(folder).bin ?? {})) chmodSync(join(folder, bin), 0o755);
@@ -72,10 +86,6 @@ function carryPackages() {
     cpSync(join(folder, 'dist'), join(target, 'dist'), { recursive: true });
     cpSync(join(folder, 'package.json'), join(target, 'package.json'));
   }
-  // In a checkout this link is found first, so there is one copy of each package. npm packs no links.
-  const link = join(root, 'dist/lib/node_modules/@fsspec-ts');
-  mkdirSync(join(link, '..'), { recursive: true });
-  if (!existsSync(link)) symlinkSync('../../../packages', link, 'junction');
 }
 
 if (withTypes) {

@@ -2,7 +2,7 @@
 // modules that takes longer than a program that reads one file takes in all.
 
 export const { constants: bufferLimits, isAscii, isUtf8 } = process.getBuiltinModule('node:buffer');
-export const { fstatSync } = process.getBuiltinModule('node:fs');
+export const { existsSync, fstatSync } = process.getBuiltinModule('node:fs');
 export const { debuglog, inspect } = process.getBuiltinModule('node:util');
 
 export const nodeStreams = (): typeof import('node:stream') => process.getBuiltinModule('node:stream');
