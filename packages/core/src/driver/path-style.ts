@@ -8,11 +8,15 @@ export class PathStyle {
   readonly #root: '' | '/';
   readonly #hasHost: boolean;
 
-  /**
-   * @param options.root - `'/'` if names start with a slash.
-   * @param options.hasHost - URLs are `protocol://host/path`, and the host is no part of a name.
-   */
-  constructor({ root = '', hasHost = false }: { root?: '' | '/'; hasHost?: boolean } = {}) {
+  constructor({
+    root = '',
+    hasHost = false,
+  }: {
+    /** `'/'` if names start with a slash. */
+    root?: '' | '/';
+    /** URLs are `protocol://host/path`, and the host is no part of a name. */
+    hasHost?: boolean;
+  } = {}) {
     this.#root = root;
     this.#hasHost = hasHost;
   }

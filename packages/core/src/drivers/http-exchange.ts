@@ -26,7 +26,7 @@ interface Flow {
 const HIGH_WATER = 2 ** 20;
 const DONE = { done: true, value: undefined } as const;
 
-/** undici's handler for one request, and the reply. A Node stream in its place would cost as much as a small request. */
+/** undici's handler for one request, and its reply. A Node stream would cost as much as a small request. */
 export class Exchange implements TransportReply, AsyncIterableIterator<Buffer> {
   status = 0;
   headers: TransportReply['headers'] = {};

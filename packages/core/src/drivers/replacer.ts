@@ -1,9 +1,9 @@
-import { onAbort } from '../base/abort.js';
 import { KeyedSequence } from '../base/concurrency.js';
 import { FsError, hasCode, type FsErrorCode } from '../base/errors.js';
 import { digest } from '../base/global.js';
 import type { RequestContext } from '../driver/driver.js';
 import type { FileInfo } from '../driver/info.js';
+import { withSignal } from './context.js';
 
 /** What a {@link Replacer} needs of a store. */
 export interface ReplaceSteps {
@@ -42,14 +42,8 @@ async function steadily(
     waits++;
     return context.untimed(work).finally(() => (waits--, progress()));
   };
-  const { signal } = controller;
-  const steady = {
-    ...{ attempt: context.attempt, options: context.options, signal, progress, untimed },
-    onAbort: (listener: (reason: unknown) => void): void =>
-      void onAbort(signal, () => listener(signal.reason)),
-  };
   try {
-    await steps(steady);
+    await steps(withSignal(context, controller.signal, { progress, untimed }));
   } finally {
     clearTimeout(timer);
   }

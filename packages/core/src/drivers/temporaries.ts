@@ -1,6 +1,6 @@
-import { onAbort } from '../base/abort.js';
 import { FsError, hasCode } from '../base/errors.js';
 import type { RequestContext } from '../driver/driver.js';
+import { withSignal } from './context.js';
 
 const GRACE_MS = 500;
 /** With the engine's backoff, these take about half a second. */
@@ -43,18 +43,13 @@ export class Temporaries {
     request: (context: RequestContext) => Promise<T>,
   ): Promise<T> {
     await this.#settled(path, context);
-    const { signal, attempt, options } = context;
+    const { signal } = context;
     signal.throwIfAborted();
     const later = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     const abortLater = (): void => void (timer = setTimeout(() => later.abort(signal.reason), GRACE_MS));
     signal.addEventListener('abort', abortLater);
-    const running = request({
-      ...{ signal: later.signal, attempt, options },
-      onAbort: (listener) => void onAbort(later.signal, () => listener(later.signal.reason)),
-      progress: () => context.progress(),
-      untimed: (work) => context.untimed(work),
-    });
+    const running = request(withSignal(context, later.signal));
     this.#running.set(path, running);
     try {
       return await running;

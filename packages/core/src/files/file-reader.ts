@@ -3,7 +3,6 @@ import { checkBufferSize, EMPTY, KiB, MiB } from '../base/bytes.js';
 import { Sequence } from '../base/concurrency.js';
 import type { FsError, FsErrorCode } from '../base/errors.js';
 import { DEFAULT_MAX_LINE_LENGTH, lineTooLong } from '../text/options.js';
-import { AdaptiveCache } from './caches/adaptive.js';
 import type { BaseCache, Fetcher } from './caches/cache.js';
 
 /** What a reader needs of its file. Without a cache, the size is unknown and the file is a stream. */
@@ -119,9 +118,8 @@ export class FileReader {
     checkBufferSize(end - start, path);
     const known = this.#inWindow(start).subarray(0, end - start);
     if (known.length === end - start) return Buffer.from(known);
-    const from = start + known.length;
-    const rest = cache instanceof AdaptiveCache ? cache.readPieces(from, end) : cache.read(from, end);
-    return Buffer.concat([known].concat(await this.#fromCache<Buffer | Buffer[]>(rest, signal)));
+    const rest = await this.#fromCache(cache.readPieces(start + known.length, end), signal);
+    return Buffer.concat([known].concat(rest));
   }
 
   /** A cancel closes the cache under its reads, and how they fail then is of no interest. */

@@ -109,8 +109,10 @@ export async function gather(
   const all: FileInfo[][] = [];
   let count = 0;
   for await (const batch of batches) {
+    all.push(batch);
+    count += batch.length;
     // Pages count too, or a server could send empty ones for ever.
-    const size = Math.max((count += batch.length), all.push(batch) / 2 - 1);
+    const size = Math.max(count, all.length / 2 - 1);
     const limit = store.maxListingEntries ?? (size > FITS_ANY_HEAP ? fittingHeap(5_000_000, 1024) : size);
     if (size > limit) {
       throw store.error(

@@ -35,8 +35,7 @@ export class AdaptiveCache extends BaseCache {
     return joined(await this.readPieces(start, end));
   }
 
-  /** As `read`, for a caller that will copy the bytes anyway. */
-  readPieces(start: number, end: number): Promise<Buffer[]> {
+  override readPieces(start: number, end: number): Promise<Buffer[]> {
     const continues =
       start >= this.#run.start && start <= this.#run.end + this.blockSize && end > this.#run.end;
     const inRun =

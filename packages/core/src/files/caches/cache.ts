@@ -51,6 +51,11 @@ export abstract class BaseCache {
   /** Exactly `[start, end)`, which is inside the file and not empty. The file copies the result. */
   abstract read(start: number, end: number): Promise<Buffer>;
 
+  /** @internal As `read`, for a caller that will copy the bytes anyway. */
+  async readPieces(start: number, end: number): Promise<Buffer[]> {
+    return [await this.read(start, end)];
+  }
+
   /** Frees what the cache holds. */
   close(): void | Promise<void> {}
 
