@@ -18,7 +18,7 @@ async function setUp(options, handler) {
   const transport = new HttpTransport(options);
   cleanUps.push(
     () => (server.closeAllConnections(), server.close()),
-    () => transport.close(true),
+    () => transport.destroy(),
   );
   const origin = `http://127.0.0.1:${server.address().port}`;
   const send = (path, { method = 'GET', body, signal } = {}) =>
@@ -104,7 +104,7 @@ test('a server that closes after each reply loses no request', async () => {
   expect(sockets).toHaveLength(3);
 });
 
-test('close waits for running requests, unless it is told to cut them off', async () => {
+test('close waits for running requests, and destroy cuts them off', async () => {
   const open = [];
   const { transport, send, sockets } = await setUp({ undici }, (_, response) => {
     open.push(response);
@@ -117,7 +117,7 @@ test('close waits for running requests, unless it is told to cut them off', asyn
   expect(String(await buffer(finished.body))).toBe('begun, ended');
 
   const cut = await send('/');
-  await transport.close(true);
+  await transport.destroy();
   await expect(buffer(cut.body)).rejects.toMatchObject({ code: 'EIO', transient: true });
   await Promise.all(sockets.map(closing));
 });

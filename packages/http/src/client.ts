@@ -95,7 +95,7 @@ export class HttpClient {
   /** Ends the connections. The client connects again if it is used afterwards. */
   async close(): Promise<void> {
     // Filesystems are shared, so another caller's request may be running. It resumes on a new connection.
-    await this.#transport?.close(true);
+    await this.#transport?.destroy();
   }
 
   async #connect(): Promise<HttpTransport> {

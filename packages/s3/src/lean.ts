@@ -139,7 +139,7 @@ export class LeanBucket {
 
     const request = { method, protocol, hostname, path, query, headers };
     const signed = this.signer ? await this.signer.sign(request) : request;
-    // These two need no signature, which saves the signer a third of its work on headers.
+    // These two need no signature, and each signed header costs CPU.
     const sent = Object.assign({ 'user-agent': 'fsspec-ts', range: input.Range }, signed.headers);
     const body = content && (content.size > SMALL_BODY ? content.stream() : await content.bytes());
     const reply = await this.#transport.send({ origin, path: target, method, headers: sent, body }, context);

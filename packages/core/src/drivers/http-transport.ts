@@ -66,15 +66,19 @@ export class HttpTransport {
     });
   }
 
-  /**
-   * Ends the connections, once their requests are over. A later request connects again.
-   * @param now - Cuts the running requests off instead, with an error that the engine retries.
-   */
-  async close(now = false): Promise<void> {
+  /** Ends the connections, once their requests are over. A later request connects again. */
+  async close(): Promise<void> {
+    await this.#detach()?.close();
+  }
+
+  /** As `close`, but cuts the running requests off, with an error that the engine retries. */
+  async destroy(): Promise<void> {
+    await this.#detach()?.destroy(new FsError('EIO', 'the filesystem was closed', { transient: true }));
+  }
+
+  #detach(): Dispatcher | undefined {
     const dispatcher = this.#dispatcher;
     this.#dispatcher = undefined;
-    await (now
-      ? dispatcher?.destroy(new FsError('EIO', 'the filesystem was closed', { transient: true }))
-      : dispatcher?.close());
+    return dispatcher;
   }
 }

@@ -33,7 +33,8 @@ const compare = (a: string, b: string): number => Buffer.compare(Buffer.from(a),
 /**
  * Lists everything below a directory of a store with flat listings. A listing of many pages is cut at
  * folder names into stretches that run at once. Listings are billed, so each page that is known to
- * exist earns the right to two more requests, which holds the total to three times that of plain paging whatever the tree's shape.
+ * exist earns the right to two more requests, which holds the total to three times that of plain paging
+ * whatever the tree's shape.
  */
 class FlatListing {
   readonly tasks = new TaskSet<{ stretch: Stretch; entries: FileInfo[]; more: boolean }>();
