@@ -298,6 +298,15 @@ describe('a reader', () => {
     expect(() => new BufferFile(Buffer.alloc(1), { cacheType: 'readahed' })).toThrow(/readahed.*'readahead'/);
   });
 
+  test('lets the event loop turn while reads are served from memory, so that new requests go out', async () => {
+    const file = new BufferFile(Buffer.alloc(16 * MiB));
+    let turned = false;
+    setImmediate(() => (turned = true));
+    while (file.tell() < 4 * MiB) await file.read(65536);
+    expect(turned).toBe(true);
+    await file.close();
+  });
+
   test('uses a registered cache', async () => {
     class Bytewise extends BaseCache {
       async read(start, end) {

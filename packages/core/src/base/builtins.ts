@@ -3,6 +3,8 @@
 
 export const { constants: bufferLimits, isAscii, isUtf8 } = process.getBuiltinModule('node:buffer');
 export const { existsSync, fstatSync } = process.getBuiltinModule('node:fs');
+// Not the global, which an application's tests may fake.
+export const { setImmediate } = process.getBuiltinModule('node:timers');
 export const { debuglog, inspect } = process.getBuiltinModule('node:util');
 
 export const nodeStreams = (): typeof import('node:stream') => process.getBuiltinModule('node:stream');

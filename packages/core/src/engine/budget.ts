@@ -1,3 +1,4 @@
+import { setImmediate } from '../base/builtins.js';
 import { MiB } from '../base/bytes.js';
 
 /** The size of the ranges that a large read is cut into. */
@@ -8,6 +9,14 @@ export const RANGES_IN_FLIGHT = 16;
 /** How far to read ahead of a consumer that has read `consumed` bytes in a row. */
 export function readAheadFor(consumed: number): number {
   return Math.min(16 * consumed, RANGES_IN_FLIGHT * RANGE_SIZE);
+}
+
+/**
+ * Lets the requests that were just made go out. A consumer that catches up on bytes in memory never waits for I/O,
+ * so the link would idle until it had used them all.
+ */
+export function letRequestsOut(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 let available = 128 * MiB;

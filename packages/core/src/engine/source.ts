@@ -4,7 +4,7 @@ import { mapConcurrently } from '../base/concurrency.js';
 import { resolveRange, splitSpan, type ByteRange, type Span } from '../base/ranges.js';
 import type { FileInfo } from '../driver/info.js';
 import type { Call } from './attempt.js';
-import { Allowance, RANGE_SIZE, RANGES_IN_FLIGHT, readAheadFor } from './budget.js';
+import { Allowance, letRequestsOut, RANGE_SIZE, RANGES_IN_FLIGHT, readAheadFor } from './budget.js';
 import { Prefetch } from './prefetch.js';
 import { pinTo, RangeReader, type Pin } from './range-reader.js';
 import type { Store } from './store.js';
@@ -154,6 +154,7 @@ export class Source implements Pin {
         }
         allowance.giveBack(next.charged);
         readAhead();
+        await letRequestsOut();
       }
     } finally {
       scope.end();

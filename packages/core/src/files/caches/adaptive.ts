@@ -1,6 +1,6 @@
 import { Scope } from '../../base/abort.js';
 import { joined, KiB, MiB } from '../../base/bytes.js';
-import { Allowance, RANGE_SIZE, readAheadFor } from '../../engine/budget.js';
+import { Allowance, letRequestsOut, RANGE_SIZE, readAheadFor } from '../../engine/budget.js';
 import { BaseCache, joining, type PieceFetcher } from './cache.js';
 import { cut, Extent } from './extent.js';
 
@@ -54,7 +54,7 @@ export class AdaptiveCache extends BaseCache {
     if (!isGlance) {
       this.#run.end = end;
       this.#run.fetched = Math.max(this.#run.fetched, extents.at(-1)!.end);
-      if (inRun) this.#readAhead();
+      if (inRun && this.#readAhead()) return letRequestsOut().then(() => cut(extents, start, end));
     }
     return cut(extents, start, end);
   }
@@ -103,17 +103,20 @@ export class AdaptiveCache extends BaseCache {
     }
   }
 
-  #readAhead(): void {
+  /** Gives whether it asked for anything. */
+  #readAhead(): boolean {
     const run = this.#run;
+    const before = run.fetched;
     const distance = Math.min(readAheadFor(run.end - run.start), this.#maxAhead);
     const piece = Math.min(RANGE_SIZE, Math.max(MIN_AHEAD_PIECE, this.blockSize, Math.ceil(distance / 4)));
     while (run.fetched < Math.min(this.size, run.end + distance)) {
       const [from, to] = [run.fetched, Math.min(this.size, run.fetched + piece)];
-      if (!this.#allowance.tryTake(to - from)) return;
+      if (!this.#allowance.tryTake(to - from)) break;
       const scope = new Scope(undefined);
       this.#ahead.push({ extent: this.#extent(from, to, scope.signal), scope });
       run.fetched = to;
     }
+    return run.fetched > before;
   }
 
   #dropAhead(): void {
