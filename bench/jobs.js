@@ -112,10 +112,10 @@ export const JOBS = {
     targets: [memory],
   },
   'huge-put': {
-    title: 'S3 `putFile`, 2.5 GiB',
+    title: 'S3 uploads of 2.5 GiB',
     task: 'putFile',
     ...HUGE,
-    contenders: ['ours:s3'],
+    contenders: ['ours:s3', 'ours:s3@writeStream'],
     targets: [memory],
   },
   several: {
