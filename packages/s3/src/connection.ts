@@ -36,7 +36,7 @@ export class Connection {
   secrets: string[] = [];
   readonly #options: S3Options;
   readonly #transport: HttpTransport;
-  readonly #routes = new Map<string, Route | Promise<Route>>();
+  readonly #routes = new Map<string, Promise<Route>>();
 
   private constructor(options: S3Options, transport: HttpTransport, clients: Clients) {
     this.#options = options;
@@ -118,16 +118,13 @@ export class Connection {
   }
 
   /** @param region - Where the bucket has turned out to be. */
-  #route(bucket: string, region?: string): Route | Promise<Route> {
-    const known = region ? undefined : this.#routes.get(bucket);
-    if (known) return known;
-    const planning = this.#plan(bucket, region ?? this.clients.region);
-    this.#routes.set(bucket, planning);
-    planning.then(
-      (route) => this.#routes.get(bucket) === planning && this.#routes.set(bucket, route),
-      () => this.#routes.delete(bucket),
-    );
-    return planning;
+  #route(bucket: string, region?: string): Promise<Route> {
+    let route = region ? undefined : this.#routes.get(bucket);
+    if (!route) {
+      this.#routes.set(bucket, (route = this.#plan(bucket, region ?? this.clients.region)));
+      route.catch(() => this.#routes.delete(bucket));
+    }
+    return route;
   }
 
   async #plan(bucket: string, region: string): Promise<Route> {
@@ -149,8 +146,7 @@ export class Connection {
   ): Promise<T> {
     const bucket = (input as { Bucket?: string }).Bucket ?? '';
     for (let corrections = 0; ; corrections++) {
-      let route = this.#route(bucket);
-      if (route instanceof Promise) route = await route;
+      const route = await this.#route(bucket);
       const offset = route.client.config.systemClockOffset;
       try {
         const result = await request(route, this.#paid(input));

@@ -8,3 +8,8 @@ export const { setImmediate } = process.getBuiltinModule('node:timers');
 export const { debuglog, inspect } = process.getBuiltinModule('node:util');
 
 export const nodeStreams = (): typeof import('node:stream') => process.getBuiltinModule('node:stream');
+
+/** As `os.homedir`, which is loaded only if the variable that it would read is not set. */
+export const homedir = (): string =>
+  process.env[process.platform === 'win32' ? 'USERPROFILE' : 'HOME'] ||
+  process.getBuiltinModule('node:os').homedir();

@@ -32,7 +32,7 @@ export class Semaphore {
     return () => {
       this.#used -= held;
       held = 0;
-      if (this.#waiting.size > 0) this.#admit();
+      this.#admit();
     };
   }
 

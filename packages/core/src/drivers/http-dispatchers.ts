@@ -47,8 +47,10 @@ class Clients implements Dispatcher {
     const { origin } = options;
     const client = this.#idle.get(origin)?.pop() ?? this.#add(origin);
     exchange.onOver = (failed) => {
-      if (failed) this.#drop(origin, client);
-      else if (!this.#idle.get(origin)?.push(client)) this.#idle.set(origin, [client]);
+      if (failed) return this.#drop(origin, client);
+      const idle = this.#idle.get(origin);
+      if (idle) idle.push(client);
+      else this.#idle.set(origin, [client]);
     };
     client.dispatch(options, exchange);
   }

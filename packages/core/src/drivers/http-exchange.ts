@@ -1,3 +1,4 @@
+import { onAbort } from '../base/abort.js';
 import type { RequestContext } from '../driver/driver.js';
 
 /** A reply whose body has not been read. Read it, or call `discard`. */
@@ -53,12 +54,7 @@ export class Exchange implements TransportReply, AsyncIterableIterator<Buffer> {
   /** Gives `false` if the request is cancelled already. */
   heed(canceller: Canceller | undefined): boolean {
     if (canceller && 'onAbort' in canceller) canceller.onAbort((reason) => this.#stop(reason));
-    else if (canceller) {
-      const stop = (): void => this.#stop(canceller.reason);
-      canceller.addEventListener('abort', stop);
-      this.#unsubscribe = () => canceller.removeEventListener('abort', stop);
-      if (canceller.aborted) stop();
-    }
+    else this.#unsubscribe = onAbort(canceller, () => this.#stop(canceller?.reason));
     return !this.#outcome;
   }
 

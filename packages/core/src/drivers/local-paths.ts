@@ -1,8 +1,7 @@
 import nodePath, { type PlatformPath } from 'node:path';
+import { homedir } from '../base/builtins.js';
 import { percentDecode, protocolOf } from '../base/urls.js';
 import { PathStyle } from '../driver/path-style.js';
-
-const homedir = (): string => process.getBuiltinModule('node:os').homedir();
 
 /** Local names are absolute and use forward slashes, on Windows too: `C:/data/a.csv`, `//server/share/a.csv`. */
 export class LocalPaths extends PathStyle {

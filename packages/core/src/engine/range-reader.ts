@@ -96,9 +96,8 @@ export class RangeReader {
     const data = body.reply.body;
     if (!ArrayBuffer.isView(data) || data.length !== this.#limit - this.position) return undefined;
     const chunk = this.#accept(body, toBuffer(data)) ?? Buffer.alloc(0);
-    this.#body = undefined;
     this.#closed = true;
-    body.attempt.end();
+    void this.#release();
     return chunk;
   }
 

@@ -1,6 +1,6 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { existsSync } from '../base/builtins.js';
+import { existsSync, homedir } from '../base/builtins.js';
 import { FsError } from '../base/errors.js';
 import { checkValue, isPlainObject, ruleOf, type OptionSchema } from '../base/options.js';
 import { classifySystemError } from '../engine/classify.js';
@@ -35,13 +35,8 @@ export function parseOptionText(text: string, spec: OptionSchema[string], origin
   return text;
 }
 
-/** As `os.homedir`, which is loaded only if the variable that it would read is not set. */
-const homeFolder = (): string =>
-  process.env[process.platform === 'win32' ? 'USERPROFILE' : 'HOME'] ||
-  process.getBuiltinModule('node:os').homedir();
-
 async function readConfigFiles(): Promise<{ origin: string; content: unknown }[]> {
-  const folder = process.env.FSSPEC_CONFIG_DIR || join(homeFolder(), '.config', 'fsspec');
+  const folder = process.env.FSSPEC_CONFIG_DIR || join(homedir(), '.config', 'fsspec');
   // A folder that is absent or closed to this user, as in many containers, holds no configuration. Most have none,
   // and a `readdir` that fails costs start-up a millisecond.
   const names = existsSync(folder) ? await readdir(folder).catch(() => []) : [];
